@@ -44,10 +44,10 @@ def _by_number(where: str) -> tuple[str, list[int]]:
 
 
 def _tally(lines: pandas.DataFrame) -> str:
-    """Such as "9 agree, 1 differs"."""
+    """Such as "9 agree, 1 differs". A page's own verdicts follow the usual four."""
     counts = lines["verdict"].value_counts()
     parts = []
-    for name in VERDICTS:
+    for name in dict.fromkeys([*VERDICTS, *counts.index]):
         if name in counts:
             words = name if counts[name] == 1 else _PLURALS.get(name, name)
             parts.append(f"{counts[name]} {words}")
