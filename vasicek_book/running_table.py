@@ -150,8 +150,19 @@ _LINES: dict[str, dict[str, Callable[[], float]]] = {
 }
 
 
-# The last chapter's table is a verdict: the lines by kind, and the one to hold.
+_STRESSES = [*_LINES["inference"], *_LINES["results"], _HEAVY_STRESS]
 _KINDS = {
+    "Estimates, from the 35 years": [
+        *_LINES["data"],
+        *_LINES["estimation-error"],
+        *_LINES["likelihood"],
+        *_LINES["simulation"],
+    ],
+    "What-ifs": [*_LINES["cramer-rao"], _HEAVY],
+    "Stresses: rougher than history, with no estimation error": _STRESSES,
+}
+# The last chapter's table is a verdict: finer kinds, and the one line to hold.
+_VERDICTS = {
     "Too low: a constant LGD": [
         *_LINES["data"],
         *_LINES["estimation-error"],
@@ -160,7 +171,7 @@ _KINDS = {
     "Fitted to the data, if the LGD goes on rising": [*_LINES["simulation"]],
     "With better knowledge, and still a constant LGD": [*_LINES["cramer-rao"], *_LINES["sobol"]],
     "Not ruled out by the data, with a constant LGD": [_HEAVY],
-    "Stresses: rougher than history": [*_LINES["inference"], *_LINES["results"], _HEAVY_STRESS],
+    "Stresses: rougher than history": _STRESSES,
 }
 _CLOSING, _RECOMMENDED = "sobol", "simulation"
 
@@ -173,33 +184,35 @@ def _row(label: str, capital: float, *, bold: bool) -> str:
     )
 
 
-class _Table(pandas.Series):
-    """A Series of capital that a notebook shows in per cent, with the newest lines in bold.
+def _heading(kind: str) -> str:
+    """The line above a group, in HTML."""
+    return (
+        '<tr><th scope="rowgroup" colspan="2" '
+        f'style="text-align:left;font-style:italic">{kind}</th></tr>'
+    )
 
-    The closing table is grouped by kind instead, with the recommended line in bold.
+
+class _Table(pandas.Series):
+    """A Series of capital that a notebook shows in per cent, grouped by kind.
+
+    The newest lines are in bold, or in the closing table the recommended one.
     """
 
-    def _in_order(self) -> str:
-        newest = _LINES[str(self.name)]
-        rows = (_row(label, self[label], bold=label in newest) for label in self.index)
-        return f"<tbody>{''.join(rows)}</tbody>"
-
-    def _by_kind(self) -> str:
-        html = ""
-        for kind, labels in _KINDS.items():
-            html += (
-                '<tbody><tr><th scope="rowgroup" colspan="2" '
-                f'style="text-align:left;font-style:italic">{kind}</th></tr>'
-            )
-            for label in self.index.intersection(labels):
-                chosen = label in _LINES[_RECOMMENDED]
-                note = " (what we would hold)" if chosen else ""
-                html += _row(label + note, self[label], bold=chosen)
-            html += "</tbody>"
-        return html
-
     def _repr_html_(self) -> str:
-        body = self._by_kind() if self.name == _CLOSING else self._in_order()
+        closing = self.name == _CLOSING
+        marked = _LINES[_RECOMMENDED if closing else str(self.name)]
+        groups = {
+            kind: shown
+            for kind, labels in (_VERDICTS if closing else _KINDS).items()
+            if (shown := [label for label in self.index if label in labels])
+        }
+        body = ""
+        for kind, labels in groups.items():
+            rows = _heading(kind) if len(groups) > 1 else ""
+            for label in labels:
+                note = " (what we would hold)" if closing and label in marked else ""
+                rows += _row(label + note, self[label], bold=label in marked)
+            body += f"<tbody>{rows}</tbody>"
         return (
             '<table class="dataframe vl-running"><caption>Capital so far: a large '
             "speculative-grade portfolio at 99.9%, as a share of exposure</caption><thead><tr>"

@@ -69,6 +69,17 @@ def test_each_chapter_keeps_the_lines_before_it_and_shows_its_own_in_bold():
         running_table("bounds")
 
 
+def test_estimates_what_ifs_and_stresses_are_shown_apart():
+    table = running_table("stress")
+    _, *groups = table._repr_html_().split("<tbody>")
+    assert [group.count("%</td>") for group in groups] == [4, 2, 5]
+    for group, kind in zip(groups, ["Estimates", "What-ifs", "Stresses"], strict=True):
+        assert f">{kind}" in group
+    for label in table.index:
+        assert (label in groups[-1]) == ("stress" in label.lower())
+    assert "rowgroup" not in running_table("simulation")._repr_html_()
+
+
 def test_the_closing_table_groups_every_line_and_marks_the_one_to_hold():
     table = running_table("sobol")
     rows = table._repr_html_().split("<tr")
