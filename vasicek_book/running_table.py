@@ -158,22 +158,9 @@ _KINDS = {
         *_LINES["likelihood"],
         *_LINES["simulation"],
     ],
-    "What-ifs": [*_LINES["cramer-rao"], _HEAVY],
+    "What-ifs": [*_LINES["cramer-rao"], _HEAVY, *_LINES["sobol"]],
     "Stresses: rougher than history, with no estimation error": _STRESSES,
 }
-# The last chapter's table is a verdict: finer kinds, and the one line to hold.
-_VERDICTS = {
-    "Too low: a constant LGD": [
-        *_LINES["data"],
-        *_LINES["estimation-error"],
-        *_LINES["likelihood"],
-    ],
-    "Fitted to the data, if the LGD goes on rising": [*_LINES["simulation"]],
-    "With better knowledge, and still a constant LGD": [*_LINES["cramer-rao"], *_LINES["sobol"]],
-    "Not ruled out by the data, with a constant LGD": [_HEAVY],
-    "Stresses: rougher than history": _STRESSES,
-}
-_CLOSING, _RECOMMENDED = "sobol", "simulation"
 
 
 def _row(label: str, capital: float, *, bold: bool) -> str:
@@ -193,25 +180,20 @@ def _heading(kind: str) -> str:
 
 
 class _Table(pandas.Series):
-    """A Series of capital that a notebook shows in per cent, grouped by kind.
-
-    The newest lines are in bold, or in the closing table the recommended one.
-    """
+    """A Series of capital that a notebook shows in per cent, by kind, with the newest in bold."""
 
     def _repr_html_(self) -> str:
-        closing = self.name == _CLOSING
-        marked = _LINES[_RECOMMENDED if closing else str(self.name)]
+        newest = _LINES[str(self.name)]
         groups = {
             kind: shown
-            for kind, labels in (_VERDICTS if closing else _KINDS).items()
+            for kind, labels in _KINDS.items()
             if (shown := [label for label in self.index if label in labels])
         }
         body = ""
         for kind, labels in groups.items():
             rows = _heading(kind) if len(groups) > 1 else ""
             for label in labels:
-                note = " (what we would hold)" if closing and label in marked else ""
-                rows += _row(label + note, self[label], bold=label in marked)
+                rows += _row(label, self[label], bold=label in newest)
             body += f"<tbody>{rows}</tbody>"
         return (
             '<table class="dataframe vl-running"><caption>Capital so far: a large '

@@ -80,11 +80,11 @@ def test_estimates_what_ifs_and_stresses_are_shown_apart():
     assert "rowgroup" not in running_table("simulation")._repr_html_()
 
 
-def test_the_closing_table_groups_every_line_and_marks_the_one_to_hold():
+def test_the_closing_table_groups_every_line_and_marks_the_newest():
     table = running_table("sobol")
     rows = table._repr_html_().split("<tr")
     for label, capital in table.items():
         assert sum(f">{label}" in row and f"{capital:.2%}" in row for row in rows) == 1
-    assert sum("rowgroup" in row for row in rows) == 5
+    assert sum("rowgroup" in row for row in rows) == 3
     (marked,) = (row for row in rows if "bold" in row)
-    assert "an LGD that rises in bad years (what we would hold)" in marked
+    assert table.index[-1] in marked
