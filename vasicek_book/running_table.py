@@ -55,10 +55,15 @@ def _with_error(times: int = 1) -> float:
     return _capital(_predictive(times * len(_history().rates)))
 
 
-def _with_known_rho() -> float:
-    probits = _history().probits
-    spread = probits.std(ddof=1) * np.sqrt(1 + 1 / len(probits))
-    return _capital(stats.norm(probits.mean(), spread))
+def _after_study_of_rho() -> float:
+    """Capital once rho is known, averaged over the posterior of what a study might find."""
+    _, probits, lgds = _history()
+    years, centre = len(probits), probits.mean()
+    equally_likely = stats.chi2(years - 1).ppf((np.arange(10_000) + 0.5) / 10_000)
+    variance = probits.var(ddof=1) * (years - 1) / equally_likely
+    spread = np.sqrt(variance * (1 + 1 / years))
+    bad_rate = ndtr(centre + ndtri(_LEVEL) * spread)
+    return lgds.mean() * np.mean(bad_rate - ndtr(centre / np.sqrt(1 + spread**2)))
 
 
 def _with_prior_on_rho() -> float:
@@ -97,69 +102,81 @@ def _with_cyclical_lgd() -> float:
     return value_at_risk - weights @ (lgd.mean() * ndtr(probit))
 
 
-def _matched_t(normal: Any, df: int) -> Any:
-    """A Student t with the mean and variance of this normal distribution."""
-    return stats.t(df, normal.mean(), normal.std() * np.sqrt((df - 2) / df))
+def _shapes() -> tuple[Any, Any]:
+    """A normal and a Student t with five degrees, both with the probits' mean and variance."""
+    probits, df = _history().probits, 5
+    centre, spread = probits.mean(), probits.std(ddof=1)
+    return stats.norm(centre, spread), stats.t(df, centre, spread * np.sqrt((df - 2) / df))
 
 
 def _with_heavy_tail() -> float:
-    """No factor, so that a heavy-tailed barrier makes history's swings and no more."""
-    return _capital(_matched_t(vl.calibrate_barrier(rates=_history().rates), df=5))
+    return _capital(_shapes()[1])
 
 
-def _stressed(*moving: str, linked: bool = False, df: int | None = None) -> float:
-    """The model of Bernasconi, Locatelli and Viola, in which the named parameters move each year.
-
-    A Student t barrier with `df` degrees of freedom keeps the normal one's mean and variance.
-    """
-    rates, probits, lgds = _history()
-    barrier = vl.calibrate_barrier(rates=rates)
-    if df:
-        barrier = _matched_t(barrier, df)
-    moves = {
-        "barrier": barrier,
-        "lgd": stats.norm(lgds.mean(), lgds.std(ddof=1)),
-        "rho": vl.beta_from_moments(mean=_RHO_MEAN, deviation=_RHO_DEVIATION),
-    }
-    inputs = {"barrier": ndtri(rates.mean()), "lgd": lgds.mean(), "rho": _RHO_MEAN}
-    inputs |= {name: moves[name] for name in moving}
-    if linked:
-        inputs["barrier_lgd_correlation"] = np.corrcoef(probits, lgds)[0, 1]
-    return vl.homogeneous_loss(**inputs).capital(_LEVEL)
+def _with_either_tail() -> float:
+    """The two shapes, weighted by their posterior chances from even prior odds."""
+    _, probits, lgds = _history()
+    shapes = _shapes()
+    weights = np.array([shape.pdf(probits).prod() for shape in shapes])
+    weights /= weights.sum()
+    bad_probit = brentq(lambda y: weights @ [shape.cdf(y) for shape in shapes] - _LEVEL, -3, 3)
+    mean_rate = weights @ [shape.expect(ndtr) for shape in shapes]
+    return lgds.mean() * (ndtr(bad_probit) - mean_rate)
 
 
-_ALL = ("barrier", "lgd", "rho")
-_HEAVY = "Heavy tails, swings counted once, estimates taken as true"
-_HEAVY_STRESS = "Stress: the PD moves, with heavy tails"
+def _before_stress() -> float:
+    rates, _, lgds = _history()
+    return vl.homogeneous_loss(pd=rates.mean(), lgd=lgds.mean(), rho=_RHO_MEAN).capital(_LEVEL)
+
+
+def _stressed_probit() -> Any:
+    """The year's probit in the stress of Bernasconi, Locatelli and Viola, where the PD moves."""
+    barrier = vl.calibrate_barrier(rates=_history().rates)
+    own = np.sqrt(1 - _RHO_MEAN)
+    return stats.norm(barrier.mean() / own, np.sqrt(barrier.var() + _RHO_MEAN) / own)
+
+
+def _with_moving_pd() -> float:
+    return _capital(_stressed_probit())
+
+
+def _with_moving_lgd(*, linked: bool) -> float:
+    """The LGD moves too, independently or with its observed correlation with the probit."""
+    _, probits, lgds = _history()
+    return vl.homogeneous_loss(
+        barrier=_stressed_probit(),
+        lgd=stats.norm(lgds.mean(), lgds.std(ddof=1)),
+        rho=0,
+        barrier_lgd_correlation=np.corrcoef(probits, lgds)[0, 1] if linked else 0,
+    ).capital(_LEVEL)
+
+
 _LINES: dict[str, dict[str, Callable[[], float]]] = {
     "data": {"The estimates taken as true": _plug_in},
     "estimation-error": {"With the error of the estimates": _with_error},
     "likelihood": {"With that error, and a prior on ρ from asset returns": _with_prior_on_rho},
     "simulation": {"With that error, and an LGD that rises in bad years": _with_cyclical_lgd},
-    "cramer-rao": {"Constant LGD, with the error from 140 years": partial(_with_error, 4)},
+    "cramer-rao": {"With the error from 140 years": partial(_with_error, 4)},
     "inference": {
-        "Start of the stress: ρ from asset returns, all taken as true": _stressed,
-        "Stress: the PD itself moves": partial(_stressed, "barrier"),
+        "Start of the stress: ρ from asset returns": _before_stress,
+        "Stress: the PD itself moves": _with_moving_pd,
     },
     "results": {
-        "Stress: PD, LGD and ρ all move": partial(_stressed, *_ALL),
-        "Stress: all move, the LGD with the PD": partial(_stressed, *_ALL, linked=True),
+        "Stress: the LGD moves too, independently": partial(_with_moving_lgd, linked=False),
+        "Full stress: the LGD is linked to the defaults": partial(_with_moving_lgd, linked=True),
     },
-    "stress": {_HEAVY: _with_heavy_tail, _HEAVY_STRESS: partial(_stressed, "barrier", df=5)},
-    "sobol": {"The error of the PD alone, with ρ known": _with_known_rho},
+    "stress": {
+        "A heavy tail, with the estimates taken as true": _with_heavy_tail,
+        "Allowing for either tail, with the estimates taken as true": _with_either_tail,
+    },
+    "sobol": {"With the error left after a study of ρ, on average": _after_study_of_rho},
 }
 
-
-_STRESSES = [*_LINES["inference"], *_LINES["results"], _HEAVY_STRESS]
+# The chapters whose lines each heading gathers.
 _KINDS = {
-    "Estimates, from the 35 years": [
-        *_LINES["data"],
-        *_LINES["estimation-error"],
-        *_LINES["likelihood"],
-        *_LINES["simulation"],
-    ],
-    "What-ifs": [*_LINES["cramer-rao"], _HEAVY, *_LINES["sobol"]],
-    "Stresses: rougher than history, with no estimation error": _STRESSES,
+    "Estimates, from the 35 years": ("data", "estimation-error", "likelihood", "simulation"),
+    "What-ifs, with a constant LGD": ("cramer-rao", "stress", "sobol"),
+    "Stresses, with no estimation error": ("inference", "results"),
 }
 
 
@@ -186,8 +203,8 @@ class _Table(pandas.Series):
         newest = _LINES[str(self.name)]
         groups = {
             kind: shown
-            for kind, labels in _KINDS.items()
-            if (shown := [label for label in self.index if label in labels])
+            for kind, chapters in _KINDS.items()
+            if (shown := [label for name in chapters for label in _LINES[name] if label in self])
         }
         body = ""
         for kind, labels in groups.items():

@@ -61,6 +61,16 @@ def test_the_heavy_tail_with_the_swings_counted_once_against_draws_of_a_t():
     assert_is_capital_of(LGDS.mean() * stats.norm.cdf(probit), running_table("stress").iloc[-2])
 
 
+def test_either_tail_against_draws_from_the_two_shapes():
+    rng = np.random.default_rng(4)
+    scores, unit_t = stats.zscore(PROBITS, ddof=1), stats.t(5, scale=np.sqrt(3 / 5))
+    odds = np.prod(unit_t.pdf(scores) / stats.norm.pdf(scores))
+    heavy = rng.random(DRAWS) < odds / (1 + odds)
+    shocks = np.where(heavy, unit_t.rvs(DRAWS, random_state=rng), rng.normal(size=DRAWS))
+    probit = PROBITS.mean() + PROBITS.std(ddof=1) * shocks
+    assert_is_capital_of(LGDS.mean() * stats.norm.cdf(probit), running_table("stress").iloc[-1])
+
+
 def test_each_chapter_keeps_the_lines_before_it_and_shows_its_own_in_bold():
     before, after = running_table("cramer-rao"), running_table("inference")
     assert after.iloc[:-2].to_dict() == before.to_dict()
@@ -72,7 +82,7 @@ def test_each_chapter_keeps_the_lines_before_it_and_shows_its_own_in_bold():
 def test_estimates_what_ifs_and_stresses_are_shown_apart():
     table = running_table("stress")
     _, *groups = table._repr_html_().split("<tbody>")
-    assert [group.count("%</td>") for group in groups] == [4, 2, 5]
+    assert [group.count("%</td>") for group in groups] == [4, 3, 4]
     for group, kind in zip(groups, ["Estimates", "What-ifs", "Stresses"], strict=True):
         assert f">{kind}" in group
     for label in table.index:
