@@ -1,6 +1,6 @@
 """How each way to estimate a low PD fares on simulated histories shaped like S&P's best grades.
 
-``python benchmarks/method_comparison.py`` writes data/method_comparison.csv, in under three
+``python benchmarks/method_comparison.py`` writes data/method_comparison.csv, in about four
 minutes of processor time. A method gives a PD and a large portfolio's 99.9% default rate for next
 year. The truth is known, so the chance that this rate is exceeded is exact for each history.
 """
@@ -9,7 +9,7 @@ import csv
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -26,6 +26,8 @@ COLUMNS = ["truth", "years", "method", "measure", "value", "error", "histories"]
 RHO, LGD, LEVEL, CONFIDENCE, FLOOR = 0.24, 0.45, 0.999, 0.9, 0.0005
 # The portfolio's own maximum likelihood estimate, which only the stressed bound assumes.
 HIGH_RHO = 0.45
+# Less cautious levels for the most prudent bound.
+LOWER_CONFIDENCES = (0.5, 0.75)
 # `scale_posterior` costs ten times as much as all the rest, so it sees only the first few.
 HISTORIES, SCALE_HISTORIES = 2000, 400
 # The total counts at which the most prudent bound is exact. It is interpolated between them.
@@ -57,6 +59,8 @@ TRUTHS = {
     # About what the real counts give: the portfolio's fitted alone, and the whole scale's.
     "Higher correlation": Truth(rho=HIGH_RHO, worse_rho=0.11),
     "Both higher": Truth(pd=0.001, rho=HIGH_RHO, worse_rho=0.11),
+    # So low that many histories have no default.
+    "Lower PD": Truth(pd=0.00005),
 }
 
 
@@ -110,18 +114,18 @@ def year_loglik(obligors: int, defaults: int) -> np.ndarray:
 
 
 @cache
-def bound_curve(years: int, rho: float = RHO) -> PchipInterpolator:
+def bound_curve(years: int, rho: float = RHO, confidence: float = CONFIDENCE) -> PchipInterpolator:
     """The log of the most prudent bound, which is smooth in the log of the total count plus one."""
     obligors = OBLIGORS[-years:, 0]
     bounds = []
     for total in TOTALS:
         if years == 1:
             record = {"obligors": obligors[0], "defaults": total}
-            bounds.append(vl.most_prudent_pd(**record, confidence=CONFIDENCE, rho=rho))
+            bounds.append(vl.most_prudent_pd(**record, confidence=confidence, rho=rho))
         else:
             evenly = np.bincount(np.arange(total) % years, minlength=years)
             record = {"obligors": obligors, "defaults": evenly}
-            bounds.append(vl.most_prudent_pd_from_history(**record, confidence=CONFIDENCE, rho=rho))
+            bounds.append(vl.most_prudent_pd_from_history(**record, confidence=confidence, rho=rho))
     return PchipInterpolator(np.log1p(TOTALS), np.log(bounds))
 
 
@@ -147,6 +151,11 @@ def own_record(defaults: np.ndarray) -> dict[str, tuple[float, float]]:
 def stressed_bound(defaults: np.ndarray) -> tuple[float, float]:
     """The most prudent bound, with the higher rho in both the bound and the bad year's rate."""
     return plug_in(np.exp(bound_curve(YEARS, HIGH_RHO)(np.log1p(defaults.sum()))), HIGH_RHO)
+
+
+def lower_bound(defaults: np.ndarray, confidence: float) -> tuple[float, float]:
+    """The most prudent bound at another confidence."""
+    return plug_in(np.exp(bound_curve(YEARS, RHO, confidence)(np.log1p(defaults.sum()))))
 
 
 def creditriskplus(defaults: np.ndarray) -> tuple[float, float]:
@@ -187,11 +196,14 @@ def study(name: str, histories: int, scale_histories: int) -> Iterator[tuple]:
     """The file's rows for one truth. Every method sees the same histories."""
     truth = TRUTHS[name]
     rng, sampler = np.random.default_rng(list(TRUTHS).index(name)).spawn(2)
+    forgotten = replace(truth, theta=0)  # A much later year owes nothing to the history's last.
     outcomes = defaultdict(list)
     for history in range(histories):
         defaults, last_factor = simulate(truth, rng)
         answers = {1: own_record(defaults[-1:, 0]), YEARS: own_record(defaults[:, 0])}
         answers[YEARS]["Stressed bound"] = stressed_bound(defaults[:, 0])
+        for confidence in LOWER_CONFIDENCES:
+            answers[YEARS][f"Bound at {confidence:.0%}"] = lower_bound(defaults[:, 0], confidence)
         answers[YEARS]["CreditRisk+"] = creditriskplus(defaults[:, 0])
         answers[YEARS]["Line across grades"] = curve(defaults)
         if history < scale_histories:
@@ -200,6 +212,7 @@ def study(name: str, histories: int, scale_histories: int) -> Iterator[tuple]:
             for method, (pd, rate) in by_method.items():
                 outcomes[years, method, "coverage"].append(float(pd >= truth.pd))
                 outcomes[years, method, "breach"].append(breach(truth, last_factor, rate))
+                outcomes[years, method, "later breach"].append(breach(forgotten, 0, rate))
                 outcomes[years, method, "capital"].append(LGD * (rate - pd))
     for key, values in outcomes.items():
         yield name, *key, np.mean(values), stats.sem(values), len(values)

@@ -46,6 +46,13 @@ def test_the_stressed_bound_agrees_with_the_library(benchmark):
     assert benchmark.stressed_bound(defaults) == pytest.approx((bound, rate), rel=2e-3)
 
 
+def test_the_bound_at_a_lower_confidence_agrees_with_the_library(benchmark):
+    defaults = benchmark.real_scale("defaults")[:, 0]
+    record = {"obligors": benchmark.OBLIGORS[:, 0], "defaults": defaults, "rho": 0.24}
+    bound = vl.most_prudent_pd_from_history(**record, confidence=0.75)
+    assert benchmark.lower_bound(defaults, 0.75)[0] == pytest.approx(bound, rel=2e-3)
+
+
 def test_the_curve_is_the_logistic_fit(benchmark):
     defaults = benchmark.real_scale("defaults")
     n, k = benchmark.OBLIGORS.sum(axis=0)[:-1], defaults.sum(axis=0)[:-1]

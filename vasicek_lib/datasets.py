@@ -80,13 +80,15 @@ def method_comparison() -> DataFrame:
         One row for each ``truth``, number of ``years``, ``method`` and ``measure``, with the mean
         ``value``, its standard ``error``, and the number of simulated ``histories``. The measures
         are ``coverage``, how often the PD was at least the true one; ``breach``, how often a large
-        portfolio's 99.9% VaR was exceeded; and ``capital``, as a share of exposure.
+        portfolio's 99.9% VaR was exceeded in the next year; ``later breach``, the same for a much
+        later year, which differs only if years are dependent; and ``capital``, as a share of
+        exposure.
 
     Examples
     --------
     >>> from vasicek_lib import datasets
     >>> list(datasets.method_comparison()["truth"].unique())
-    ['As assumed', 'Higher PD', 'Dependent years', 'Higher correlation', 'Both higher']
+    ['As assumed', 'Higher PD', 'Dependent years', 'Higher correlation', 'Both higher', 'Lower PD']
     """
     return _read("method_comparison.csv")
 
