@@ -106,6 +106,12 @@ def portfolio_uncertainty(
     that posterior's deviation s, and keeps its PD as its mean. Such an error acts as a second
     factor: it raises each rho to ``(rho + s²) / (1 + s²)``.
 
+    This assumes that each PD is already the long-run mean that the history supports, so the
+    expected loss does not move. It does not correct PDs that are merely a short history's default
+    rates, and its VaR is then breached more often than its level promises. With a single year's
+    rates as the PDs, that can be several times as often. To estimate the PDs as well, use the
+    ``predictive`` of `scale_posterior`.
+
     The ranking of the loans, their LGDs and rho itself are taken as known. A defaulted loan has no
     PD to be wrong about, and no weight in the mean rho.
 
