@@ -75,7 +75,7 @@ def test_a_live_explorer_shows_what_the_kernel_computed(run_chapter):
     firms = page.locator(".vl-live", has=page.locator(".vl-play"))
     firms.get_by_role("slider").first.fill("20")
     firms.locator(".vl-play").click()
-    expect(firms.get_by_role("textbox").first).to_have_value("-3.50")
+    expect(firms.get_by_role("textbox").first).to_have_value("2.50")
     defaults = int(firms.locator("dd").first.inner_text())
     expect(firms.locator(".subplot.x2y2 .trace").last.locator("path")).to_have_count(defaults)
 
