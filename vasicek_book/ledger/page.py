@@ -65,5 +65,9 @@ def _fold(subject: str, place: str, lines: pandas.DataFrame) -> str:
         zip(lines["quantity"], lines["printed"], lines["ours"], verdicts, strict=True),
     )
     notes = "".join(f"<p>{mark} {escape(cause)}</p>" for cause, mark in marks.items())
-    summary = f"<b>{escape(subject or place)}</b> <small>{escape(place)}: {_tally(lines)}</small>"
+    tally = _tally(lines)
+    if DIFFERS in set(lines["verdict"]):
+        tally = f"<mark>{tally}</mark>"
+    where = f"{escape(place)}: " if subject else ""
+    summary = f"<b>{escape(subject or place)}</b> <small>{where}{tally}</small>"
     return f"<details><summary>{summary}</summary>{table}{notes}</details>"
