@@ -1,4 +1,4 @@
-"""The table of capital to which each chapter of Part II adds its lines.
+"""The table of capital to which the chapters of Part II add their lines.
 
 Every line is for one portfolio: a large one, with the default and recovery rates of Moody's
 speculative grade. Each chapter derives its own line in view, and checks it against the one here.
@@ -55,17 +55,6 @@ def _with_error(times: int = 1) -> float:
     return _capital(_predictive(times * len(_history().rates)))
 
 
-def _after_study_of_rho() -> float:
-    """Capital once rho is known, averaged over the posterior of what a study might find."""
-    _, probits, lgds = _history()
-    years, centre = len(probits), probits.mean()
-    equally_likely = stats.chi2(years - 1).ppf((np.arange(10_000) + 0.5) / 10_000)
-    variance = probits.var(ddof=1) * (years - 1) / equally_likely
-    spread = np.sqrt(variance * (1 + 1 / years))
-    bad_rate = ndtr(centre + ndtri(_LEVEL) * spread)
-    return lgds.mean() * np.mean(bad_rate - ndtr(centre / np.sqrt(1 + spread**2)))
-
-
 def _with_prior_on_rho() -> float:
     """A flat prior on the probits' mean, and a Beta prior on rho: a mixture of normal probits."""
     _, probits, lgds = _history()
@@ -102,26 +91,10 @@ def _with_cyclical_lgd() -> float:
     return value_at_risk - weights @ (lgd.mean() * ndtr(probit))
 
 
-def _shapes() -> tuple[Any, Any]:
-    """A normal and a Student t with five degrees, both with the probits' mean and variance."""
-    probits, df = _history().probits, 5
-    centre, spread = probits.mean(), probits.std(ddof=1)
-    return stats.norm(centre, spread), stats.t(df, centre, spread * np.sqrt((df - 2) / df))
-
-
 def _with_heavy_tail() -> float:
-    return _capital(_shapes()[1])
-
-
-def _with_either_tail() -> float:
-    """The two shapes, weighted by their posterior chances from even prior odds."""
-    _, probits, lgds = _history()
-    shapes = _shapes()
-    weights = np.array([shape.pdf(probits).prod() for shape in shapes])
-    weights /= weights.sum()
-    bad_probit = brentq(lambda y: weights @ [shape.cdf(y) for shape in shapes] - _LEVEL, -3, 3)
-    mean_rate = weights @ [shape.expect(ndtr) for shape in shapes]
-    return lgds.mean() * (ndtr(bad_probit) - mean_rate)
+    """The probit is a Student t with five degrees, with the probits' mean and variance."""
+    probits, df = _history().probits, 5
+    return _capital(stats.t(df, probits.mean(), probits.std(ddof=1) * np.sqrt((df - 2) / df)))
 
 
 def _before_stress() -> float:
@@ -165,18 +138,18 @@ _LINES: dict[str, dict[str, Callable[[], float]]] = {
         "Stress: the LGD moves too, independently": partial(_with_moving_lgd, linked=False),
         "Full stress: the LGD is linked to the defaults": partial(_with_moving_lgd, linked=True),
     },
-    "stress": {
-        "A heavy tail, with the estimates taken as true": _with_heavy_tail,
-        "Allowing for either tail, with the estimates taken as true": _with_either_tail,
-    },
-    "sobol": {"With the error left after a study of ρ, on average": _after_study_of_rho},
+    "stress": {"Stress of the first line: a heavy tail": _with_heavy_tail},
 }
+
+# The chapters whose lines are about data that we do not have. Later tables leave them out, since
+# they cannot be compared with capital from the 35 years.
+_WHAT_IFS = ("cramer-rao",)
 
 # The chapters whose lines each heading gathers.
 _KINDS = {
     "Estimates, from the 35 years": ("data", "estimation-error", "likelihood", "simulation"),
-    "What-ifs, with a constant LGD": ("cramer-rao", "stress", "sobol"),
-    "Stresses, with no estimation error": ("inference", "results"),
+    "A what-if, with a constant LGD": _WHAT_IFS,
+    "Stresses, with no estimation error": ("inference", "results", "stress"),
 }
 
 
@@ -227,7 +200,7 @@ def running_table(chapter: str) -> "pandas.Series[float]":
     Parameters
     ----------
     chapter
-        The chapter's file name, without its ending.
+        The chapter's file name, without its ending, from ``"data"`` to ``"stress"``.
 
     Examples
     --------
@@ -236,6 +209,7 @@ def running_table(chapter: str) -> "pandas.Series[float]":
     """
     if chapter not in _LINES:
         raise ValueError(f"chapter must be one of {list(_LINES)}, but got {chapter!r}.")
-    so_far = list(_LINES.values())[: list(_LINES).index(chapter) + 1]
-    capital = {label: float(compute()) for lines in so_far for label, compute in lines.items()}
+    earlier = list(_LINES)[: list(_LINES).index(chapter)]
+    shown = [name for name in earlier if name not in _WHAT_IFS] + [chapter]
+    capital = {label: float(line()) for name in shown for label, line in _LINES[name].items()}
     return _Table(capital, name=chapter)

@@ -58,32 +58,32 @@ def test_the_cyclical_lgd_against_draws_of_its_five_parameters():
 def test_the_heavy_tail_with_the_swings_counted_once_against_draws_of_a_t():
     shocks = np.random.default_rng(3).standard_t(5, DRAWS)
     probit = PROBITS.mean() + PROBITS.std(ddof=1) * shocks / shocks.std()
-    assert_is_capital_of(LGDS.mean() * stats.norm.cdf(probit), running_table("stress").iloc[-2])
-
-
-def test_either_tail_against_draws_from_the_two_shapes():
-    rng = np.random.default_rng(4)
-    scores, unit_t = stats.zscore(PROBITS, ddof=1), stats.t(5, scale=np.sqrt(3 / 5))
-    odds = np.prod(unit_t.pdf(scores) / stats.norm.pdf(scores))
-    heavy = rng.random(DRAWS) < odds / (1 + odds)
-    shocks = np.where(heavy, unit_t.rvs(DRAWS, random_state=rng), rng.normal(size=DRAWS))
-    probit = PROBITS.mean() + PROBITS.std(ddof=1) * shocks
     assert_is_capital_of(LGDS.mean() * stats.norm.cdf(probit), running_table("stress").iloc[-1])
 
 
 def test_each_chapter_keeps_the_lines_before_it_and_shows_its_own_in_bold():
-    before, after = running_table("cramer-rao"), running_table("inference")
+    before, after = running_table("simulation"), running_table("inference")
     assert after.iloc[:-2].to_dict() == before.to_dict()
     assert after._repr_html_().count("bold") == 2
     with pytest.raises(ValueError, match="chapter must be one of"):
         running_table("bounds")
 
 
-def test_estimates_what_ifs_and_stresses_are_shown_apart():
+def test_a_what_if_is_shown_apart_and_in_its_own_chapter_only():
+    table = running_table("cramer-rao")
+    what_if = table.index[-1]
+    last_group = table._repr_html_().split("<tbody>")[-1]
+    assert ">A what-if" in last_group
+    assert what_if in last_group
+    for later in ("inference", "results", "stress"):
+        assert what_if not in running_table(later)
+
+
+def test_estimates_and_stresses_are_shown_apart():
     table = running_table("stress")
     _, *groups = table._repr_html_().split("<tbody>")
-    assert [group.count("%</td>") for group in groups] == [4, 3, 4]
-    for group, kind in zip(groups, ["Estimates", "What-ifs", "Stresses"], strict=True):
+    assert [group.count("%</td>") for group in groups] == [4, 5]
+    for group, kind in zip(groups, ["Estimates", "Stresses"], strict=True):
         assert f">{kind}" in group
     for label in table.index:
         assert (label in groups[-1]) == ("stress" in label.lower())
@@ -91,10 +91,10 @@ def test_estimates_what_ifs_and_stresses_are_shown_apart():
 
 
 def test_the_closing_table_groups_every_line_and_marks_the_newest():
-    table = running_table("sobol")
+    table = running_table("stress")
     rows = table._repr_html_().split("<tr")
     for label, capital in table.items():
         assert sum(f">{label}" in row and f"{capital:.2%}" in row for row in rows) == 1
-    assert sum("rowgroup" in row for row in rows) == 3
+    assert sum("rowgroup" in row for row in rows) == 2
     (marked,) = (row for row in rows if "bold" in row)
     assert table.index[-1] in marked
