@@ -138,7 +138,7 @@ _LINES: dict[str, dict[str, Callable[[], float]]] = {
         "Stress: the LGD moves too, independently": partial(_with_moving_lgd, linked=False),
         "Full stress: the LGD is linked to the defaults": partial(_with_moving_lgd, linked=True),
     },
-    "stress": {"Stress of the first line: a heavy tail": _with_heavy_tail},
+    "stress": {"Another stress, of the estimates taken as true: a heavy tail": _with_heavy_tail},
 }
 
 # The chapters whose lines are about data that we do not have. Later tables leave them out, since
