@@ -193,6 +193,26 @@ def test_a_t_copula_of_identical_loans_is_a_mixture_of_binomials(size, pd, rho, 
     assert_allclose(loss.cdf(counts), expected, rtol=0, atol=3e-12)
 
 
+@pytest.mark.parametrize("loans", [45, 170])
+def test_a_t_copula_of_a_few_sizes_is_a_mixture_of_convolutions(loans):
+    # Each size has enough loans for their defaults to be counted, some in several groups.
+    rng, rho, df = np.random.default_rng(loans), 0.15, 12
+    exposure, pd = rng.choice([1, 2, 3], loans, p=[0.6, 0.3, 0.1]), rng.uniform(0.01, 0.2, loans)
+    factor, scale = np.linspace(-8, 8, 81), np.exp(np.arange(-2.8, 1.1, 0.06))
+    density = np.outer(scale * stats.chi(df, scale=df**-0.5).pdf(scale), stats.norm.pdf(factor))
+    pmf = np.zeros((exposure.sum() + 1, *density.shape))
+    pmf[0], most = density / density.sum(), 0
+    for size, barrier in zip(exposure, stats.t.ppf(pd, df), strict=True):
+        given = ndtr((barrier * scale[:, None] - np.sqrt(rho) * factor) / np.sqrt(1 - rho))
+        defaulted = pmf[: most + 1] * given
+        pmf[: most + 1] -= defaulted
+        pmf[size : size + most + 1] += defaulted
+        most += size
+    loss = vl.portfolio_loss(exposure=exposure, pd=pd, lgd=1, rho=rho, degrees_of_freedom=df)
+    assert_allclose(loss.probabilities, pmf.sum(axis=(1, 2)), rtol=0, atol=1e-12)
+    assert loss.contributions(0.99).sum() == pytest.approx(loss.expected_shortfall(0.99), rel=1e-9)
+
+
 def test_a_long_book_takes_bands_and_gets_the_same_t_copula(monkeypatch):
     book = SMALL | {"degrees_of_freedom": 30}
     short = vl.portfolio_loss(**book)

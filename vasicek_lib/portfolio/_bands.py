@@ -10,7 +10,7 @@ own loss. Four facts make that product cheap.
 4. That series is smooth in the factor, so a dozen of its values give all the others.
 
 The few loans whose y is not small, such as one that is a third of the book, are multiplied in
-exactly, by `DefaultPatterns`. A *class* is the loans that share a size and a law of the LGD.
+exactly, by `_patterns`. A *class* is the loans that share a size and a law of the LGD.
 Borrowers with unlike loans are multiplied in exactly too, by `NestedDefaults`. A *pool* is many
 loans that are alike in every way: one stands for them all, and its 1 + y is raised to a power.
 
@@ -42,7 +42,13 @@ from vasicek_lib.portfolio._fourier import (
     wrapped_fft,
 )
 from vasicek_lib.portfolio._odds import OddsSeries
-from vasicek_lib.portfolio._patterns import GROUP, DefaultPatterns, NestedDefaults
+from vasicek_lib.portfolio._patterns import (
+    GROUP,
+    DefaultPatterns,
+    NestedDefaults,
+    counting_pays,
+    multiply_by_counts,
+)
 from vasicek_lib.portfolio._severities import Severities
 
 # The factor passes this with a probability of 3e-14.
@@ -66,6 +72,10 @@ _GIANT = 0.1
 _MOST_BY_ODDS = 5000
 # With more knots a product is cheaper for each, by about this much, and an FFT's call is not.
 _CALL = 2000
+# Up to so many loans of a few sizes, counting their defaults is quicker than any series.
+_MOST_COUNTED = 150
+# Chernoff's bound is tried at so many points.
+_EVEN_STEPS = np.linspace(0, 1, 32)[:, None]
 
 
 def pool_leaders(*traits: Any) -> IntArray:
@@ -288,7 +298,9 @@ class Band:
         """`_replacing_each` for the loans with a small y, by the series for 1 / (1 + y)."""
         book, harmonics, result = self._book, self._harmonics, np.zeros(len(self._book.classes))
         # With real and imaginary parts side by side, Re(a · b) is a real product of conj(a) and b.
-        at_knots = self._interpolate.T @ whole.conj().view(float)
+        at_knots = whole.conj().view(float)
+        if self._knots is not self._nodes:
+            at_knots = self._interpolate.T @ at_knots
         series = np.empty((self._terms + 1, len(self._knots), len(book.severities.size)))
         for classes in parts(np.arange(series.shape[2]), len(harmonics)):
             term, ratio = self._of(classes, power=1), 1 - self._of(classes)
@@ -309,7 +321,7 @@ class Band:
         """Choose the factor's nodes and weights, from the conditional PDs at the band's ends."""
         if not self._book.slope.any():
             self._knots = self._nodes = np.zeros(1)
-            self._weights, self._interpolate = np.ones(1), np.ones((1, 1))
+            self._weights = np.ones(1)
             return
         # The more the defaults would reveal of the factor, the faster the loss changes with it.
         # This bounds their Fisher information, since φ² / v is below −2 v log v, for v = p (1 − p).
@@ -326,16 +338,16 @@ class Band:
         """Chernoff's bound, P(L > x) ≤ E exp(t (L − x)), at the best of many t; and its mirror."""
         book, size = self._book, self._book.severities.size
         loans, total = book.by_class(1.0), book.total
-        slopes = np.geomspace(1 / total, 30, 32)[:, None]
+        slopes = (30 * total) ** _EVEN_STEPS / total  # From 1 / total to 30.
         ends = []
         for pd, t in ((best, -slopes), (worst, slopes)):
             # A loss of all or nothing, with the class's mean, has the heaviest tails that it could.
-            chance = book.by_class(pd) / np.maximum(loans, 1) * book.severities.mean() / size
+            chance = book.by_class(pd) / np.maximum(loans, 1) * book.severities.mean / size
             cumulant = _all_or_nothing(chance, t * size) @ loans
             for table in book.linked:
                 classes = book.classes[table]
                 most = size[classes].sum(axis=1)
-                mean = (pd[table] * book.severities.mean()[classes]).sum(axis=1)
+                mean = (pd[table] * book.severities.mean[classes]).sum(axis=1)
                 cumulant += _all_or_nothing(mean / most, t * most).sum(axis=1)
             ends.append((cumulant + depth) / t[:, 0])
         self.start = int(max(ends[0].max(), 0))
@@ -345,8 +357,8 @@ class Band:
         """Keep the frequencies at which the transform could be above the `allowed` error."""
         # |1 + y| is at most exp(−p (1 − p) (1 − Re G)), and one FFT sums that over the loans.
         spread = self._book.by_class(np.minimum(worst * (1 - worst), best * (1 - best)))
-        by_units = spread @ self._book.severities.pmf
-        log_bound = wrapped_fft(np.arange(len(by_units)), by_units, self.period).real - spread.sum()
+        units, masses = self._book.severities.mixed(spread)
+        log_bound = wrapped_fft(units, masses, self.period).real - spread.sum()
         for table in self._book.linked:
             log_bound += self._log_bound_of_linked(table, worst[table], best[table])
         self._harmonics = np.flatnonzero(log_bound > np.log(allowed))
@@ -374,7 +386,7 @@ class Band:
         book = self._book
         # |G − 1| is at most 2, and at most the frequency times the mean loss.
         frequency = 2 * np.pi * self._harmonics[-1] / self.period
-        change = np.minimum(frequency * book.severities.mean(), 2)
+        change = np.minimum(frequency * book.severities.mean, 2)
         # Loans of one size keep the high frequencies at which their G comes back to 1. That bound
         # is then far too high, so where it would hold up many loans, G itself is looked at.
         held_up = book.by_class(1.0 * (worst * change[book.classes] > _SMALL))
@@ -382,7 +394,8 @@ class Band:
             change[classes] = np.abs(self._of(classes) - 1).max(axis=1)
         self._change, self._negligible = change, allowed / len(change)
         y = worst * change[book.classes]
-        is_large = (y > _SMALL) & book.alone
+        count_all = len(y) <= _MOST_COUNTED and counting_pays(book.classes)
+        is_large = ((y > _SMALL) | (count_all & (book.count == 1))) & book.alone
         self._small = np.flatnonzero(~is_large & book.alone)
         self._large = np.flatnonzero(is_large & (book.count == 1))
         self._large_pools = np.flatnonzero(is_large & (book.count > 1))
@@ -410,13 +423,21 @@ class Band:
         """The transform of the loss given each node, at the frequencies that matter."""
         if self._odds is not None:
             result = self._odds.transform()
+        elif len(self._small) + len(self._large_pools) == 0:
+            result = np.ones((len(self._nodes), len(self._harmonics)), dtype=complex)
         else:
-            logs = real_times_complex(self._interpolate, self._log_product_of_small())
+            logs = self._log_product_of_small()
+            if self._knots is not self._nodes:
+                logs = real_times_complex(self._interpolate, logs)
             for pool in self._large_pools:
                 logs += self._book.count[pool] * complex_log1p(self._pd_and_y(pool)[1])
             result = complex_exp(logs)
-        for _, patterns in self._groups_of_large():
-            result *= patterns.transform()
+        classes = self._book.classes[self._large]
+        if counting_pays(classes):
+            multiply_by_counts(result, self._book.pd(self._large, self._nodes).T, classes, self._of)
+        else:
+            for _, patterns in self._groups_of_large():
+                result *= patterns.transform()
         for _, nested in self._linked_borrowers():
             result *= nested.transform()
         return result
@@ -459,10 +480,12 @@ class Band:
             classes = book.classes[loans[firsts]]
             pd = book.pd(loans, self._knots)
             power = pd * book.count[loans]
-            for order in orders:
-                sums = np.add.reduceat(power, firsts, axis=1)
-                coefficients[order - 1][:, classes] -= sums * ((-1) ** order / order)
+            sums = np.empty((self._terms, len(pd), len(classes)))
+            for of_order in sums:
+                np.add.reduceat(power, firsts, axis=1, out=of_order)
                 power *= pd
+            coefficients[:, :, classes] += sums
+        coefficients *= (-((-1.0) ** orders) / orders)[:, None, None]
 
         # Rough costs for each knot: of a product for every term, class and harmonic; of one FFT.
         products, one_fft = self._terms * len(size) * len(self._harmonics), 20 * self.period

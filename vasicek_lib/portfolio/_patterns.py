@@ -1,16 +1,18 @@
 """Loans that a band multiplies in exactly, by listing the ways in which they can default."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from vasicek_lib._numerics.arrays import FloatArray, IntArray
-from vasicek_lib.portfolio._fourier import real_times_complex
+from vasicek_lib.portfolio._fourier import parts, real_times_complex
 
 # Loans in a group. Each one more doubles the patterns, so only a small group pays.
 GROUP = 4
+# Loans whose defaults are counted together. The cost of each grows with their number.
+_COUNTED = 16
 
 
 class DefaultPatterns:
@@ -64,6 +66,49 @@ class DefaultPatterns:
         # Never exactly zero, as it can be at a PD of one half, so that it can be divided out again.
         result += 1e-30
         return result
+
+
+def counting_pays(classes: IntArray) -> bool:
+    """Whether the average one of these sorted classes would fill more than one group."""
+    return len(classes) > GROUP * (1 + np.count_nonzero(classes[1:] != classes[:-1]))
+
+
+def multiply_by_counts(
+    result: Any, pd: FloatArray, classes: IntArray, own: Callable[[IntArray], Any]
+) -> None:
+    """Multiply `result` by what `DefaultPatterns.transform` would give, a class at a time.
+
+    The loss of n loans of one class depends only on how many default, which makes n + 1 patterns.
+    `classes` is sorted, and `own` gives the transforms of classes.
+    """
+    place = (np.arange(len(classes)) - np.searchsorted(classes, classes)) % _COUNTED
+    group = np.cumsum(place == 0) - 1
+    sizes, leaders = np.bincount(group), classes[place == 0]
+    table = np.zeros((sizes.max(), len(sizes), pd.shape[1]))
+    table[place, group] = pd
+    chances, factor = _chances_of_counts(table), np.empty_like(result)
+    for groups in parts(np.arange(len(sizes)), 8 * len(chances) * result.shape[1]):
+        one_default = own(leaders[groups])
+        powers = np.ones((len(chances), *one_default.shape), dtype=complex)
+        for count in range(1, len(chances)):
+            np.multiply(powers[count - 1], one_default, out=powers[count])
+        for column, each in enumerate(groups):
+            counts = slice(sizes[each] + 1)
+            # As in `real_times_complex`. Fresh memory for each product would cost as much again.
+            in_parts = powers[counts, column].view(float)
+            np.matmul(chances[counts, each].T, in_parts, out=factor.view(float))
+            result *= factor
+
+
+def _chances_of_counts(pd: FloatArray) -> FloatArray:
+    """The chance of each number of defaults among independent loans, along the first axis."""
+    chances, moved = np.zeros((len(pd) + 1, *pd.shape[1:])), np.empty_like(pd)
+    chances[0] = 1
+    for added, next_pd in enumerate(pd, 1):  # A loan moves some of each count's chance to the next.
+        np.multiply(chances[:added], next_pd, out=moved[:added])
+        chances[:added] -= moved[:added]
+        chances[1 : added + 1] += moved[:added]
+    return chances
 
 
 class NestedDefaults:

@@ -29,9 +29,16 @@ class Severities:
         """Whether each class loses exactly its size."""
         return bool(self.pmf.nnz == len(self.size) and np.array_equal(self.pmf.indices, self.size))
 
+    @cached_property
     def mean(self) -> FloatArray:
         """Each class's mean loss."""
         return self.pmf @ np.arange(self.pmf.shape[1])
+
+    def mixed(self, weights: FloatArray) -> tuple[IntArray, FloatArray]:
+        """Numbers of units and their masses, when each class has this weight."""
+        if self.fixed:
+            return self.size, weights
+        return np.arange(self.pmf.shape[1]), weights @ self.pmf
 
     def transform(self, classes: IntArray, period: int, harmonics: IntArray, power: int = 0) -> Any:
         """``E[X**power · exp(−2πi · harmonic · X / period)]``, with a row for each of `classes`."""

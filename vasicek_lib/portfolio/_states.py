@@ -26,6 +26,8 @@ _MANY_LOANS = 4000
 # A batch has states from so many neighbouring scales, and so many in all. More would share one
 # window among unlike losses, and fewer would spend their time on setting up.
 _SCALES_AT_ONCE, _STATES_AT_ONCE = 18, 72
+# With fewer points than this, setting up takes so much of a batch's time that larger ones pay.
+_SHORT_LATTICE = 2000
 # So many states put many odds near 1, where their series is long. It pays only beyond so many
 # frequencies.
 _HARMONICS_FOR_ODDS = 1000
@@ -48,9 +50,9 @@ def trapezoid_step(curvature: float, chance: float) -> float:
     return float(np.pi * np.sqrt(2 / (_digits(chance) * curvature)))
 
 
-def _digits(chance: float) -> float:
+def _digits(chance: Any) -> Any:
     """The log of the accuracy that a case with this chance needs."""
-    return max(np.log(chance / _ERROR), 2)
+    return np.maximum(np.log(chance / _ERROR), 2)
 
 
 def normal_rule(revealed: float, chance: float) -> tuple[FloatArray, FloatArray]:
@@ -93,7 +95,6 @@ class States(Band):
     def _place_nodes(self, *_: Any) -> None:
         rows: Any = 2 + np.arange(len(self._weights))
         self._knots = self._nodes = rows
-        self._interpolate = np.eye(len(rows))
 
     def _odds_are_quicker(self) -> bool:
         return len(self._harmonics) > _HARMONICS_FOR_ODDS and super()._odds_are_quicker()
@@ -110,7 +111,7 @@ class _Run(Band):
 
     def __init__(self, book: Book, nodes: FloatArray, chances: FloatArray) -> None:
         self._knots = self._nodes = nodes
-        self._weights, self._interpolate = chances, np.eye(len(nodes))
+        self._weights = chances
         super().__init__(book, nodes[0], nodes[-1])
 
     def _place_nodes(self, *_: Any) -> None:
@@ -141,32 +142,34 @@ def scaled_bands(book: Book, copula: Copula, label: str) -> Iterator[tuple[float
         yield 1, States(book, scale, factor, chances)
 
 
-def _information_at(book: Book, scale: float, chance: float) -> float:
-    """Like `information`, at one scale. A value of the factor counts for less the rarer it is."""
-    digits = _digits(chance)
-    factor = np.sqrt(2 * digits) * np.linspace(-0.9, 0.9, 13)
-    probits = scale * book.intercept - np.outer(factor, book.slope)
-    at_each = most_revealed(probits) @ (book.count * book.slope**2)
+def _information_at(book: Book, copula: Copula) -> FloatArray:
+    """Like `information`, at each scale. A value of the factor counts for less the rarer it is."""
+    digits, across = _digits(copula.chances), np.linspace(-0.9, 0.9, 13)
+    barriers = np.outer(copula.scales, book.intercept)
+    shifts, weights = np.outer(np.sqrt(2 * digits), book.slope), book.count * book.slope**2
+    at_each = [most_revealed(barriers - x * shifts) @ weights * (1 - x**2) for x in across]
     # Where few default, the loss is far from normal in the factor. This margin covers that.
     margin = 2 * digits * book.slope.max() ** 2
-    return min(np.max(at_each * (1 - factor**2 / (2 * digits))) + margin, information(book))
+    return np.minimum(np.max(at_each, axis=0) + margin, information(book))
 
 
 def _batches(book: Book, copula: Copula) -> list[FloatArray]:
     """Tables whose rows are scales, factors and chances. Each has states with similar losses."""
-    states = []
-    for scale, chance in zip(copula.scales, copula.chances, strict=True):
-        factor, chances = normal_rule(_information_at(book, scale, chance), chance)
-        states.append(np.array([np.full(len(factor), scale), factor, chances]))
-    points = book.severities.size[book.classes] @ book.count
-    size = np.clip(_POINTS_AT_ONCE // points, 8, _STATES_AT_ONCE)
+    rules = list(map(normal_rule, _information_at(book, copula), copula.chances))
+    node = np.repeat(np.arange(len(rules)), [len(factor) for factor, _ in rules])
+    states = np.vstack([copula.scales[node], np.hstack(rules)])
     typical = np.argsort(book.intercept)[:: max(len(book.slope) // 16, 1)]
+    probits = states[:2].T @ np.array(
+        [book.intercept[typical].clip(max=_CERTAIN), -book.slope[typical]]
+    )
+    order = np.argsort(ndtr(probits).sum(axis=1), kind="stable")
+
+    points = book.severities.size[book.classes] @ book.count
+    stretch = np.clip(_SHORT_LATTICE / points, 1, 3)
+    size = int(np.clip(_POINTS_AT_ONCE // points, 8, stretch * _STATES_AT_ONCE))
+    neighbours = node[order] // int(stretch * _SCALES_AT_ONCE)
     batches = []
-    for first in range(0, len(states), _SCALES_AT_ONCE):
-        near = np.hstack(states[first : first + _SCALES_AT_ONCE])
-        probits = np.outer(near[0], book.intercept[typical]) - np.outer(
-            near[1], book.slope[typical]
-        )
-        near = near[:, np.argsort(ndtr(probits).sum(axis=1), kind="stable")]
+    for each in range(neighbours.max() + 1):
+        near = states[:, order[neighbours == each]]
         batches += np.array_split(near, -(-near.shape[1] // size), axis=1)
     return batches

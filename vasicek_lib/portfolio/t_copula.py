@@ -6,7 +6,7 @@ quantile keeps the PD. Given the *scale* W the model is the normal one, and so t
 integral of the normal model's over W (Frey and McNeil 2003).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -79,7 +79,7 @@ def t_copula(
     knee = 3 / deepest  # Probabilities are smooth in the scale below this, and in its log above.
     low = np.searchsorted(scales * deepest * sharpness.max(), 0.5)
     if low > 2 * _NEAR_ZERO:
-        *_, (few, their_chances) = _gauss_rules(scales[:low], chances[:low], knee, _NEAR_ZERO)
+        few, their_chances = _GaussRules(scales[:low], chances[:low], knee).of_size(_NEAR_ZERO)
         scales, chances = np.append(few, scales[low:]), np.append(their_chances, chances[low:])
 
     rules = []
@@ -148,26 +148,37 @@ def _thinned(
     error: float,
 ) -> Rule:
     """The smallest Gauss rule that agrees with this rule on the `trial`, or else this rule."""
-    wanted = chances @ trial(scales)
-    for few, their_chances in _gauss_rules(scales, chances, knee, len(scales) // 2):
-        if np.abs(their_chances @ trial(few) - wanted).max() <= error:
+    wanted, rules, size = chances @ trial(scales), _GaussRules(scales, chances, knee), 1
+    while size <= len(scales) // 2:
+        few, their_chances = rules.of_size(size)
+        miss = np.abs(their_chances @ trial(few) - wanted).max()
+        if miss <= error:
             return few, their_chances
+        # A further node seldom gains more than a digit, so the sizes between need no trial.
+        size += max(int(np.log10(miss / error)), 1 if size < _NEAR_ZERO else 2)
     return scales, chances
 
 
-def _gauss_rules(scales: FloatArray, chances: FloatArray, knee: float, most: int) -> Iterator[Rule]:
+class _GaussRules:
     """Ever larger Gauss rules for this law of the scale, by Lanczos's and Golub's method."""
-    points = np.arcsinh(scales / knee)
-    middle, total = np.average(points, weights=chances), chances.sum()
-    basis, diagonal, beside = np.zeros((most + 1, len(points))), np.zeros(most), np.zeros(most)
-    basis[0] = np.sqrt(chances / total)
-    for size in range(1, most + 1):
-        vector = (points - middle) * basis[size - 1]
-        diagonal[size - 1] = vector @ basis[size - 1]
-        for _ in range(2):  # Once is not enough to keep the polynomials orthogonal.
-            vector -= (basis[:size] @ vector) @ basis[:size]
-        beside[size - 1] = np.linalg.norm(vector)
-        basis[size] = vector / beside[size - 1]
-        if size <= _NEAR_ZERO or size % 4 == 0:
-            nodes, vectors = eigh_tridiagonal(diagonal[:size], beside[: size - 1])
-            yield knee * np.sinh(middle + nodes), total * vectors[0] ** 2
+
+    def __init__(self, scales: FloatArray, chances: FloatArray, knee: float) -> None:
+        points = np.arcsinh(scales / knee)
+        self._knee, self._total = knee, chances.sum()
+        self._middle = chances @ points / self._total
+        self._points = points - self._middle
+        self._basis = np.sqrt(chances / self._total)[None]
+        self._diagonal: list[float] = []
+        self._beside: list[float] = []
+
+    def of_size(self, size: int) -> Rule:
+        """The rule with so many nodes, which must be no fewer than the last time."""
+        while len(self._diagonal) < size:
+            vector = self._points * self._basis[-1]
+            self._diagonal.append(vector @ self._basis[-1])
+            for _ in range(2):  # Once is not enough to keep the polynomials orthogonal.
+                vector -= (self._basis @ vector) @ self._basis
+            self._beside.append(np.sqrt(vector @ vector))
+            self._basis = np.concatenate([self._basis, [vector / self._beside[-1]]])
+        nodes, vectors = eigh_tridiagonal(self._diagonal, self._beside[:-1])
+        return self._knee * np.sinh(self._middle + nodes), self._total * vectors[0] ** 2
