@@ -30,6 +30,8 @@ _MOST_STEPS = 50
 _SETTLED = 0.02
 # An ordinary history needs one or two batches. A few clustered defaults in many years need more.
 _MOST_BATCHES = 8
+# So many draws and years together keep their several temporaries in the processor's cache.
+_CELLS_AT_ONCE = 2**15
 # The three-point Gauss rule for a standard normal.
 _NODES, _WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 # A polynomial of this degree gives a Beta law's quantiles to about eleven digits.
@@ -154,9 +156,13 @@ class Sampler:
             k, shift, hit, spared = n - k, -shift, spared, hit
         mean_pd = _beta_quantiles(hit + 0.5, spared + 0.5, stratified(len(shift), rng))
         mean_pd = np.clip(mean_pd, 1e-100, 1 - 1e-12)
-        level = level_for(mean_pd, shift, n / n.sum())
-        pd = np.clip(_quick_ndtr(level[:, None] + shift), 1e-300, 1 - 1e-16)
-        loglik = np.log(pd) @ k + np.log1p(-pd) @ (n - k)
+        level, loglik = np.empty((2, len(shift)))
+        at_once = max(_CELLS_AT_ONCE // len(n), 1)
+        for first in range(0, len(shift), at_once):
+            rows = slice(first, first + at_once)
+            level[rows] = level_for(mean_pd[rows], shift[rows], n / n.sum())
+            pd = np.clip(_quick_ndtr(level[rows, None] + shift[rows]), 1e-300, 1 - 1e-16)
+            loglik[rows] = np.log(pd) @ k + np.log1p(-pd) @ (n - k)
         guess = hit * np.log(mean_pd) + spared * np.log1p(-mean_pd)
         return sign * level, loglik - guess
 
