@@ -70,7 +70,7 @@ class DefaultPatterns:
 
 def counting_pays(classes: IntArray) -> bool:
     """Whether the average one of these sorted classes would fill more than one group."""
-    return len(classes) > GROUP * (1 + np.count_nonzero(classes[1:] != classes[:-1]))
+    return len(classes) > GROUP * (1 + int(np.count_nonzero(classes[1:] != classes[:-1])))
 
 
 def multiply_by_counts(

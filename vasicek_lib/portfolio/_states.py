@@ -55,7 +55,7 @@ def _digits(chance: Any) -> Any:
     return np.maximum(np.log(chance / _ERROR), 2)
 
 
-def normal_rule(revealed: float, chance: float) -> tuple[FloatArray, FloatArray]:
+def factor_rule(revealed: float, chance: float) -> tuple[FloatArray, FloatArray]:
     """Nodes of a normal factor of which so much is `revealed`, and weights that sum to `chance`."""
     if not revealed:
         return np.zeros(1), np.array([chance])
@@ -120,7 +120,7 @@ class _Run(Band):
 
 def fewest_bands(book: Book, label: str) -> Iterator[Band]:
     """`bands`; or, if the book reveals little of the factor, runs of a rule with fewer nodes."""
-    nodes, chances = normal_rule(information(book) + _BENDS * (book.curves is not None), 1)
+    nodes, chances = factor_rule(information(book) + _BENDS * (book.curves is not None), 1)
     # A borrower's loans can change their order of default, and even steps are poor at that kink.
     has_kinks = any(book.curves or np.ptp(book.slope[table], axis=1).any() for table in book.linked)
     if has_kinks or len(nodes) > _NODES_IN_BAND * band_count(book):
@@ -155,7 +155,7 @@ def _information_at(book: Book, copula: Copula) -> FloatArray:
 
 def _batches(book: Book, copula: Copula) -> list[FloatArray]:
     """Tables whose rows are scales, factors and chances. Each has states with similar losses."""
-    rules = list(map(normal_rule, _information_at(book, copula), copula.chances))
+    rules = list(map(factor_rule, _information_at(book, copula), copula.chances))
     node = np.repeat(np.arange(len(rules)), [len(factor) for factor, _ in rules])
     states = np.vstack([copula.scales[node], np.hstack(rules)])
     typical = np.argsort(book.intercept)[:: max(len(book.slope) // 16, 1)]

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from vasicek_lib._numerics.arrays import FloatArray, IntArray
-from vasicek_lib.portfolio._states import normal_rule
+from vasicek_lib.portfolio._states import factor_rule
 from vasicek_lib.portfolio.loans import Loans
 
 # Correlations that differ by less than this are the same but for rounding.
@@ -57,7 +57,7 @@ class CommonFactor:
         """A rule over Z, for sectors whose defaults have this `information` on their factors."""
         own = 1 - self.loadings**2
         revealed = self.loadings**2 @ (information / (1 + own * information))
-        common, chances = normal_rule(float(revealed), chance)
+        common, chances = factor_rule(float(revealed), chance)
         return Scenarios(np.outer(common, self.loadings), own, chances, np.zeros(len(common), int))
 
 
