@@ -161,3 +161,13 @@ def test_interpolated_beta_quantiles_are_scipys(a, b):
     levels = _scale_sampler.stratified(4000, np.random.default_rng(1))
     found = _scale_sampler._beta_quantiles(a, b, levels)
     np.testing.assert_allclose(found, stats.beta.ppf(levels, a, b), rtol=1e-9)
+
+
+@pytest.mark.parametrize("years", [2, 26])
+@pytest.mark.parametrize("loading", [0.05, 0.35, 3])
+def test_a_level_gives_the_mean_pd_that_was_asked_for(years, loading):
+    rng = np.random.default_rng(0)
+    shift, share = loading * rng.standard_normal((2000, years)), rng.dirichlet([3] * years)
+    mean_pd = np.exp(rng.uniform(-14, -0.7, 2000))
+    level = _scale_sampler.level_for(mean_pd, shift, share)
+    assert np.abs(ndtri(ndtr(level[:, None] + shift) @ share) - ndtri(mean_pd)).max() < 1e-6

@@ -212,12 +212,15 @@ def level_for(mean_pd: FloatArray, shift: FloatArray, share: FloatArray) -> Floa
         reached = ndtri(np.clip(_quick_ndtr(probits) @ share, 1e-300, 1 - 1e-16))
         miss = reached - target[rows]
         low[rows], high[rows] = np.where(miss > 0, (low[rows], now), (now, high[rows]))
-        slope = normal_pdf(probits) @ share / normal_pdf(reached)
-        newton = now - miss / np.maximum(slope, 1e-100)
-        inside = (low[rows] <= newton) & (newton <= high[rows])
-        level[rows] = np.where(inside, newton, (low[rows] + high[rows]) / 2)
-        # The error after a step is about its square over ten: 1e-7.
-        rows = rows[(np.abs(level[rows] - now) > 1e-3) | (~inside & (np.abs(miss) > 1e-7))]
+        density, at_reached = normal_pdf(probits), normal_pdf(reached)
+        slope = np.maximum(density @ share / at_reached, 1e-100)
+        bend = reached * slope**2 - (density * probits) @ share / at_reached
+        # Halley's step, which is Newton's with the slope taken half way along it.
+        step = miss / np.clip(slope - miss * bend / (2 * slope), slope / 2, 2 * slope)
+        inside = (low[rows] <= now - step) & (now - step <= high[rows])
+        level[rows] = np.where(inside, now - step, (low[rows] + high[rows]) / 2)
+        # The error after a step is about its cube over 30: 1e-7.
+        rows = rows[(np.abs(level[rows] - now) > 0.015) | (~inside & (np.abs(miss) > 1e-7))]
         if not len(rows):
             return level
     raise ArithmeticError("A grade's level did not converge.")
