@@ -15,8 +15,6 @@ from vasicek_lib.portfolio._fourier import complex_exp
 
 # The most probability that may lie beyond the lattice, from where the FFT would wrap it round.
 _BEYOND = 1e-16
-# With up to so many sizes of loan, a matrix product is quicker than an FFT.
-_FEW_SIZES = 32
 
 
 class Sectors:
@@ -53,12 +51,6 @@ class Sectors:
     def terms(self) -> Iterator[NDArray[np.complex128]]:
         """Each sector's x(z), at the roots of unity of a real FFT whose even length is enough."""
         points = 2 * fft.next_fast_len(int(np.ceil(self.reach / 2)), real=True)
-        if len(self.sizes) <= _FEW_SIZES:
-            return self._terms_by_products(points)
-        return self._terms_by_ffts(points)
-
-    def _terms_by_ffts(self, points: int) -> Iterator[NDArray[np.complex128]]:
-        """`terms`, from one FFT for each sector."""
         sine = np.sin(np.pi / points * np.arange(points // 2 + 1))
         z_less_one = -2 * sine * (sine + 1j * sine[::-1])
         for rates in self.rates:
@@ -66,26 +58,6 @@ class Sectors:
             # lose digits near z = 1, which is all that counts in a large book.
             above = np.bincount(self.sizes, rates)[:0:-1].cumsum()[::-1]
             yield z_less_one * (fft.rfft(above, points) if above.any() else 0)
-
-    def _terms_by_products(self, points: int) -> Iterator[NDArray[np.complex128]]:
-        """`terms`, from one matrix product for each sector.
-
-        Every root is a coarse root c times a fine one f, and (cf)**u − 1 is
-        (c**u − 1) f**u + (f**u − 1). So two short tables of powers give them all.
-        """
-        roots = points // 2 + 1
-        side = int(np.sqrt(roots)) + 1
-        steps = np.arange(side)
-        turns = np.multiply.outer(np.array([side * steps, steps]), self.sizes) % points
-        # Angles from −π to π, so that a power close to 1 keeps its digits when 1 is taken off.
-        half = np.pi / points * np.where(2 * turns > points, turns - points, turns)
-        sine = np.sin(half)
-        coarse, fine = -2 * sine * (sine + 1j * np.cos(half))
-        fine_powers = 1 + fine.T
-        for rates in self.rates:
-            x = (coarse * rates) @ fine_powers
-            x += fine @ rates
-            yield x.ravel()[:roots]
 
     def generating_function(self) -> NDArray[np.complex128]:
         """G(z) at the same roots of unity."""
