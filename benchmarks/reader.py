@@ -100,7 +100,8 @@ def live(pages):
     print("JupyterLab: each explorer's median/slowest time from a key press to its last change, ms")
     folder = tempfile.TemporaryDirectory()
     with folder, chromium() as browser, driving.jupyterlab(Path(folder.name)) as address:
-        for name in filter(driving.explorers_in, pages):
+        # The landing page is no notebook in JupyterLab.
+        for name in filter(driving.explorers_in, [each for each in pages if each != "index"]):
             page = driving.open_page(browser, address(Path(name).name))
             driving.run_all_cells(page)
             times = _summary(page, ".vl-live", LIVE, driving.explorers_in(name))
