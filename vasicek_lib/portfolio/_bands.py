@@ -432,9 +432,10 @@ class Band:
             for pool in self._large_pools:
                 logs += self._book.count[pool] * complex_log1p(self._pd_and_y(pool)[1])
             result = complex_exp(logs)
-        classes = self._book.classes[self._large]
-        if counting_pays(classes):
-            multiply_by_counts(result, self._book.pd(self._large, self._nodes).T, classes, self._of)
+        if counting_pays(self._book.classes[self._large]):
+            for loans in parts(self._large, len(self._nodes)):
+                pd = self._book.pd(loans, self._nodes).T
+                multiply_by_counts(result, pd, self._book.classes[loans], self._of)
         else:
             for _, patterns in self._groups_of_large():
                 result *= patterns.transform()
