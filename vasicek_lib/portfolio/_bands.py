@@ -75,7 +75,7 @@ _CALL = 2000
 # Up to so many loans of a few sizes, counting their defaults is quicker than any series.
 _MOST_COUNTED = 150
 # Chernoff's bound is tried at so many points.
-_EVEN_STEPS = np.linspace(0, 1, 32)[:, None]
+_EVEN_STEPS = np.linspace(0, 1, 32)
 
 
 def pool_leaders(*traits: Any) -> IntArray:
@@ -338,7 +338,7 @@ class Band:
         """Chernoff's bound, P(L > x) ≤ E exp(t (L − x)), at the best of many t; and its mirror."""
         book, size = self._book, self._book.severities.size
         loans, total = book.by_class(1.0), book.total
-        slopes = (30 * total) ** _EVEN_STEPS / total  # From 1 / total to 30.
+        slopes = chernoff_slopes(total)[:, None]
         ends = []
         for pd, t in ((best, -slopes), (worst, slopes)):
             # A loss of all or nothing, with the class's mean, has the heaviest tails that it could.
@@ -509,6 +509,11 @@ class Band:
                 result += real_times_complex(coefficient[:, classes], power)
                 power *= change
         return result
+
+
+def chernoff_slopes(total: int) -> FloatArray:
+    """The values of t at which to try Chernoff's bound, in equal ratios from 1 / total to 30."""
+    return (30 * total) ** _EVEN_STEPS / total
 
 
 def _all_or_nothing(chance: FloatArray, exponent: FloatArray) -> FloatArray:

@@ -16,9 +16,9 @@ from scipy.special import logsumexp
 
 from vasicek_lib._numerics.arrays import FloatArray, IntArray
 from vasicek_lib._numerics.special import normal_pdf
-from vasicek_lib.portfolio._bands import Book
+from vasicek_lib.portfolio._bands import Book, chernoff_slopes
 from vasicek_lib.portfolio._fourier import real_times_complex
-from vasicek_lib.portfolio._states import States, trapezoid_step
+from vasicek_lib.portfolio._states import POINTS_AT_ONCE, States, trapezoid_step
 from vasicek_lib.portfolio.sectors import Scenarios
 
 # A factor passes this with a probability of 1e-15.
@@ -33,12 +33,10 @@ _AS_IF_CHANCE = 1e-7
 _STENCIL = 6
 # Rows of a table that share a window.
 _ROWS_AT_ONCE = 16
-# Chernoff's bound is tried at so many slopes each way, on a table gathered into so many bins.
-_SLOPES, _BINS = 32, 64
+# Chernoff's bound is tried on a table gathered into so many bins.
+_BINS = 64
 # Blocks to begin with. More would have tighter windows, but each transforms the tables again.
 _BLOCKS = 12
-# The most points in all of a block's scenarios together: 64 MB of transforms.
-_POINTS_AT_ONCE = 2**23
 # One gigabyte of tables.
 _MAX_ENTRIES = 2**27
 
@@ -49,7 +47,7 @@ class SectorSum:
     def __init__(self, books: Sequence[Book], revealed: FloatArray, scale: float, at: Scenarios):
         self._at, self._tables, room = at, [], _MAX_ENTRIES
         total = sum(book.total for book in books)
-        rising = np.geomspace(1 / total, 30, _SLOPES)
+        rising = chernoff_slopes(total)
         self._slopes = np.append(-rising, rising)
         for sector, book in enumerate(books):
             grid = _Grid(at, sector, revealed[sector])
@@ -58,7 +56,7 @@ class SectorSum:
 
     def add_probabilities(self, result: FloatArray) -> None:
         """Add the chance of each loss to `result`, which has a row for each set of draws."""
-        for block in self._blocks(_POINTS_AT_ONCE):
+        for block in self._blocks(POINTS_AT_ONCE):
             by_set = self._at.replicate[block.scenarios] == np.arange(len(result))[:, None]
             window = result[:, block.start : block.start + block.period]
             window += len(result) * block.probabilities(by_set)[:, : window.shape[1]]
@@ -67,7 +65,7 @@ class SectorSum:
         """For each sector's loans, `RoundedBook.tail_losses`."""
         # For each node and loss of a sector, the mean weight that the other sectors lead to.
         weights = [[np.zeros(pmf.shape) for *_, pmf in table.parts] for table in self._tables]
-        for block in self._blocks(2 * _POINTS_AT_ONCE // len(self._tables)):
+        for block in self._blocks(2 * POINTS_AT_ONCE // len(self._tables)):
             losses = block.start + np.arange(block.period)
             if losses[-1] >= var:
                 block.spread((losses > var) + at_var * (losses == var), weights)

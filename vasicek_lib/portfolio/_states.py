@@ -35,8 +35,8 @@ _HARMONICS_FOR_ODDS = 1000
 _NODES_IN_BAND, _NODES_IN_RUN = 16, 8
 # What the bends in a book's curves reveal of the factor, in the sense of `information`.
 _BENDS = 8
-# The most points in all of a batch's states together: 64 MB of transforms.
-_POINTS_AT_ONCE = 2**23
+# The most points in all of a batch's states or scenarios together: 64 MB of transforms.
+POINTS_AT_ONCE = 2**23
 
 
 def information(book: Book) -> float:
@@ -66,6 +66,12 @@ def factor_rule(revealed: float, chance: float) -> tuple[FloatArray, FloatArray]
     return nodes, chance * density / density.sum()
 
 
+def _lines(book: Book) -> FloatArray:
+    """The matrix that takes a row of a scale and a factor to each loan's probit."""
+    # One matrix product is quicker than two outer ones, but an infinity would spoil it.
+    return np.array([np.minimum(book.intercept, _CERTAIN), -book.slope])
+
+
 @dataclass(frozen=True, eq=False)
 class _TabledBook(Book):
     """A book whose conditional PDs are looked up: its "factor" is a run of rows in `table`."""
@@ -83,9 +89,7 @@ class States(Band):
     def __init__(self, book: Book, scale: Any, factor: FloatArray, chances: FloatArray) -> None:
         table = np.empty((len(factor) + 2, len(book.slope)))
         pd = table[2:]
-        # One matrix product is quicker than two outer ones, but an infinity would spoil it.
-        lines = np.array([np.minimum(book.intercept, _CERTAIN), -book.slope])
-        np.matmul(np.column_stack(np.broadcast_arrays(scale, factor)), lines, out=pd)
+        np.matmul(np.column_stack(np.broadcast_arrays(scale, factor)), _lines(book), out=pd)
         ndtr(pd, out=pd)
         table[0], table[1] = pd.max(axis=0), pd.min(axis=0)  # These stand for a band's two ends.
         self._weights = chances
@@ -159,14 +163,12 @@ def _batches(book: Book, copula: Copula) -> list[FloatArray]:
     node = np.repeat(np.arange(len(rules)), [len(factor) for factor, _ in rules])
     states = np.vstack([copula.scales[node], np.hstack(rules)])
     typical = np.argsort(book.intercept)[:: max(len(book.slope) // 16, 1)]
-    probits = states[:2].T @ np.array(
-        [book.intercept[typical].clip(max=_CERTAIN), -book.slope[typical]]
-    )
+    probits = states[:2].T @ _lines(book)[:, typical]
     order = np.argsort(ndtr(probits).sum(axis=1), kind="stable")
 
     points = book.severities.size[book.classes] @ book.count
     stretch = np.clip(_SHORT_LATTICE / points, 1, 3)
-    size = int(np.clip(_POINTS_AT_ONCE // points, 8, stretch * _STATES_AT_ONCE))
+    size = int(np.clip(POINTS_AT_ONCE // points, 8, stretch * _STATES_AT_ONCE))
     neighbours = node[order] // int(stretch * _SCALES_AT_ONCE)
     batches = []
     for each in range(neighbours.max() + 1):

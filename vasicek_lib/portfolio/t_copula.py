@@ -147,7 +147,7 @@ def _thinned(
     trial: Callable[[FloatArray], FloatArray],
     error: float,
 ) -> Rule:
-    """The smallest Gauss rule that agrees with this rule on the `trial`, or else this rule."""
+    """A small Gauss rule that agrees with this rule on the `trial`, or else this rule."""
     wanted, rules, size = chances @ trial(scales), _GaussRules(scales, chances, knee), 1
     while size <= len(scales) // 2:
         few, their_chances = rules.of_size(size)

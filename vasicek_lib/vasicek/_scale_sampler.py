@@ -11,6 +11,7 @@ up for all three.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,6 @@ _NODES, _WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 _DEGREE = 40
 # Φ from where it is 0 to where it is 1, in steps so fine that the midpoint rule bridges them.
 _LOWEST, _HIGHEST, _STEP = -40, 9, 2.0**-11
-_CDF = ndtr(np.arange(_LOWEST, _HIGHEST + _STEP, _STEP))
 
 
 class Draws(NamedTuple):
@@ -180,11 +180,17 @@ def _beta_quantiles(a: float, b: float, levels: FloatArray) -> FloatArray:
     return np.exp(curve(probit))
 
 
+@cache
+def _cdf_table() -> FloatArray:
+    """Φ at every step. It has 100,000 entries, so it is not made at import."""
+    return ndtr(np.arange(_LOWEST, _HIGHEST + _STEP, _STEP))
+
+
 def _quick_ndtr(x: FloatArray) -> FloatArray:
     """`ndtr` from a table, in half the time: to ten digits above −5, and seven in the far tail."""
     gap = np.clip(x, _LOWEST, _HIGHEST)
     point = np.rint(gap * (1 / _STEP))
-    cdf = _CDF[point.astype(np.intp) - round(_LOWEST / _STEP)]
+    cdf = _cdf_table()[point.astype(np.intp) - round(_LOWEST / _STEP)]
     # In place, since a new array costs as much as its arithmetic.
     point *= _STEP
     gap -= point
